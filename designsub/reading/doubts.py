@@ -7,7 +7,9 @@ __all__ = []
 
 # %% ../../nbs/internals/reading/doubts.ipynb #2e7f728b
 import re
+import string
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -113,21 +115,18 @@ def _id_column(
         found.append(0)
     return {header[i]: i for i in found[:1] if fold(header[i]) not in map(fold, groups)}
 
-# %% ../../nbs/internals/reading/doubts.ipynb #cff2162e
+# %% ../../nbs/internals/reading/doubts.ipynb #9469b5e1
 def _all_differ(ids: pd.Series) -> bool:
-    "Most files list their ids in order, which is far quicker to see than that no two are equal."
     if ids.dtype in ("int64", "string") and not ids.hasnans:
-        rising = np.asarray(ids.array[1:] > ids.array[:-1], bool)
-        if ids.dtype == "string" and not rising.all():  # P10 follows P9
-            growth = np.diff(ids.str.len().to_numpy(int))
-            rising = np.where(growth == 0, rising, growth > 0)
-        if rising.all():
+        if np.all(ids.array[1:] > ids.array[:-1]):
             return True
-        if ids.dtype == "int64" and 0 <= ids.min() <= ids.max() < 8 * len(ids):
-            return bool(np.bincount(ids).max() == 1)
-    return len(ids.unique()) == len(ids)
+        with suppress(TypeError, ValueError, OverflowError):  # they are not serial numbers
+            bare = ids if ids.dtype == "int64" else ids.str.lstrip(string.ascii_letters + "-_ ")
+            if np.diff(np.sort(bare.astype("Int64").to_numpy(np.int64))).all():
+                return True
+    return ids.is_unique
 
-
+# %% ../../nbs/internals/reading/doubts.ipynb #cff2162e
 def _copies(frame: pd.DataFrame) -> int:
     "How many times each row occurs, if that is the same for ten rows or more. Otherwise 1."
     like_first = frame  # quick to find, and usually one row
