@@ -33,7 +33,7 @@ from ._flags import comma_list as comma_list
 from .base.documents import _as_text
 from .base.pages import check_writable
 from .base.text import csv_text, plain
-from .errors import DesignError, DesignWarning, _once
+from .errors import DesignError, DesignWarning, _once, check_count
 from .fitting.api import subgroup_ate
 from .fitting.choice import _estimator_line
 from .fitting.display import left_out_line
@@ -88,6 +88,7 @@ def make_parser() -> Parser:
     paper.add_argument(
         "--settings", metavar="FILE", help="default: settings.ini, if this folder has one"
     )
+    paper.add_argument("--jobs", metavar="N", type=int, help="processes; default: one a core")
     return parser
 
 # %% ../nbs/internals/cli.ipynb #3700b855
@@ -110,11 +111,14 @@ def run_reproduce(args: argparse.Namespace) -> str:
     settings = read_settings(path) if path else Settings()
     if args.out is not None:
         settings = replace(settings, out=args.out)
+    jobs = getattr(args, "jobs", None)  # a caller's own namespace may lack it
+    if jobs is not None:
+        check_count("--jobs", jobs)
     sizes = (
         f"seed {settings.seed}, {settings.draws} draws of {settings.replications:,} replications"
     )
     print(f"Reproducing with {path or 'the defaults'}: {sizes}", file=sys.stderr)
-    return "".join(f"{file}\n" for file in reproduce(settings, progress=True))
+    return "".join(f"{file}\n" for file in reproduce(settings, progress=True, n_jobs=jobs or -1))
 
 # %% ../nbs/internals/cli.ipynb #1ca566b5
 def protect_input(source: str, report: str) -> None:

@@ -114,3 +114,13 @@ def test_the_stored_voucher_data_are_the_generators(root):
     pd.testing.assert_frame_equal(stored, ds.load_voucher(), check_dtype=False)
     dictionary = (root / "data_synthetic" / "README.md").read_text("utf-8")
     assert all(f"`{column}`" in dictionary for column in stored)
+
+
+def test_the_files_do_not_depend_on_the_workers(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "settings.ini").write_text("[reproduce]\ndraws = 1\nreplications = 20")
+    for jobs in "12":
+        assert main(["reproduce", "--out", jobs, "--jobs", jobs]) == 0
+    one, two = ({f.name: f.read_bytes() for f in (tmp_path / jobs).iterdir()} for jobs in "12")
+    assert len(one) == 8 and one == two
+    assert main(["reproduce", "--jobs", "0"]) == 1 and "--jobs=0" in capsys.readouterr().err

@@ -22,8 +22,6 @@ from designsub.fitting.api import fit_trial
 from designsub.fitting.together import _fit_all
 from designsub.fitting.trial import Roles, check_trial
 from designsub.paper.peers import dense_design
-from designsub.paper.settings import Settings
-from designsub.paper.simulation_tables import _table_jobs
 
 ROLES = Roles("y", "treated", "subgroup", ("x1", "x2"), "block", "cluster")
 AUTO = Method(estimator="auto")
@@ -143,12 +141,6 @@ def test_long_text_ids_give_the_fit_and_the_warning_that_short_ones_do():
     with pytest.warns(ds.DesignWarning, match="differ only by case"):
         ours = ds.subgroup_ate(data.assign(id=text), "y", "t", cluster="id")
     pd.testing.assert_frame_equal(ours.tidy(), ds.subgroup_ate(data, "y", "t", cluster="id").tidy())
-
-
-def test_the_tables_do_not_depend_on_the_workers():
-    jobs = _table_jobs(Settings(draws=1, replications=50))[::9]
-    one, two = (pd.concat(_shared_out(jobs, n_jobs, progress=False)) for n_jobs in (1, 2))
-    pd.testing.assert_frame_equal(one, two, check_exact=True)
 
 
 @pytest.mark.parametrize("terminal", [False, True])

@@ -33,7 +33,7 @@ from ..fitting.notes import design_name
 from ..fitting.results import Fit
 from ..fitting.trial import Rate, Roles
 from .balance import _design_columns
-from .comparisons import ADJUSTMENTS, Comparisons, fit_name, keys
+from .comparisons import ADJUSTMENTS, Comparisons, _each_once, keys
 from .formats import _save, _writer
 from .gathering import MAX_ARMS as MAX_ARMS
 from .gathering import _fit_groups, _OneOrMore, _Wanted, _wanted, _warn_by_cause
@@ -58,9 +58,7 @@ def _footing(results: Comparisons) -> list[str]:
         design += [
             f"{_estimator_line(group[0].trial, method)} ({group_name(group)})." for group in alike
         ]
-    left_out = [
-        f"{left_out_line(fit)} ({fit_name(fit)})" for fit in results.fits if len(fit.excluded)
-    ]
+    left_out = _each_once(results.fits, lambda fit: [left_out_line(fit)] * (len(fit.excluded) > 0))
     return [table_note(results), *design, *(left_out or ["Left out: nothing."]), *results.notes]
 
 

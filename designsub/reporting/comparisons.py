@@ -6,7 +6,7 @@
 __all__ = ['OVERALL', 'ADJUSTMENTS', 'adjusted', 'keys', 'split_name', 'fit_name', 'stacked', 'all_notes', 'Comparisons']
 
 # %% ../../nbs/internals/reporting/comparisons.ipynb #db692fe8
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -133,10 +133,11 @@ def all_notes(fit: Fit) -> list[str]:
     return fit.notes + (equality_caveats(fit.effects, labels) if len(labels) > 1 else [])
 
 
-def _notes(fits: list[Fit]) -> list[str]:
+def _each_once(fits: list[Fit], notes: Callable[[Fit], list[str]]) -> list[str]:
+    "The fits' notes without repeats. One that does not hold for all names its fits."
     found: dict[str, list[str]] = {}
     for fit in fits:
-        for note in all_notes(fit):
+        for note in notes(fit):
             found.setdefault(note, []).append(fit_name(fit))
     return [
         note if len(names) == len(fits) else f"{note} ({'; '.join(names)})"
@@ -253,4 +254,4 @@ class Comparisons(_Families):
     def notes(self) -> list[str]:
         "The fits' warnings and remarks, each with the fits that it concerns."
         mixed = [note for group in self.groups for note in _mixed_estimators(group)]
-        return self.skipped + mixed + _notes(self.fits)
+        return self.skipped + mixed + _each_once(self.fits, all_notes)
