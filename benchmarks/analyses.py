@@ -1,6 +1,5 @@
 """Many outcomes at once: `analyze`, Westfall and Young's p-values, and `designsub run`."""
 
-import json
 import subprocess
 import sys
 import tempfile
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyfixest as pf
 import statsmodels.api as sm
+import tomli_w
 from timing import (
     COVARIATES,
     SUBGROUPS,
@@ -19,6 +19,7 @@ from timing import (
     in_turns,
     one_fit,
     outcomes_of,
+    plan_for,
     seconds,
     show_memory,
     show_times,
@@ -41,18 +42,9 @@ def peer_analysis(data: pd.DataFrame) -> None:
 
 
 def command_seconds(data: pd.DataFrame) -> float:
-    plan = f"""
-        format = 1
-        data.file = "trial.csv"
-        design = {{treatment = "treated", block = "block", cluster = "cluster"}}
-        analysis.primary = {json.dumps(outcomes_of(data))}
-        analysis.subgroups = {json.dumps(SUBGROUPS)}
-        analysis.covariates = {json.dumps(COVARIATES)}
-        output.files = ["report.html"]
-    """
     with tempfile.TemporaryDirectory() as folder:
         data.to_csv(Path(folder, "trial.csv"), index=False, float_format="%.6g")
-        Path(folder, "plan.toml").write_text(plan)
+        Path(folder, "plan.toml").write_text(tomli_w.dumps(plan_for(data, Path("report.html"))))
         command = [sys.executable, "-m", "designsub", "run", "plan.toml"]
         return seconds(
             partial(subprocess.run, command, cwd=folder, check=True, capture_output=True), 1

@@ -8,7 +8,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyfixest as pf
-from timing import COVARIATES, DESIGN, in_turns, one_fit, show_memory, show_times, synthetic_trial
+from timing import (
+    COVARIATES,
+    DESIGN,
+    in_turns,
+    one_fit,
+    show_memory,
+    show_times,
+    synthetic_trial,
+    with_take_up,
+)
 
 import designsub as ds
 
@@ -31,7 +40,7 @@ def with_text(data: pd.DataFrame, kind: str) -> pd.DataFrame:
 def large_trial(data: pd.DataFrame) -> None:
     effects = {f"t{k}": data["treated"] * (data["subgroup"] == k) for k in range(4)}
     prepared = data.assign(cell=data["block"] * 4 + data["subgroup"], **effects)
-    offer = data.assign(took=data["treated"] * (np.random.default_rng(2).random(len(data)) < 0.7))
+    offer = with_take_up(data)
     kinds, fit = ["string[pyarrow]", "category", "object"], partial(one_fit, data)
     objects = with_text(data, "object")[["cluster", "block", "subgroup"]]
     times = in_turns(

@@ -3,6 +3,7 @@
 import timeit
 import tracemalloc
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -62,6 +63,10 @@ def synthetic_trial(rows: int = 1_000_000, blocks: int = 100, size: int = 20) ->
     )
 
 
+def with_take_up(data: pd.DataFrame) -> pd.DataFrame:
+    return data.assign(took=data["treated"] * (np.random.default_rng(2).random(len(data)) < 0.7))
+
+
 def one_fit(data: pd.DataFrame, outcome: str = "y", **options: str) -> pd.DataFrame:
     return ds.subgroup_ate(data, outcome, "treated", "subgroup", **DESIGN, **options).tidy()
 
@@ -81,3 +86,15 @@ def outcomes_of(data: pd.DataFrame) -> list[str]:
 
 def analysis(data: pd.DataFrame) -> pd.DataFrame:
     return ds.analyze(data, outcomes_of(data), "treated", SUBGROUPS, **DESIGN).tidy()
+
+
+def plan_for(data: pd.DataFrame, report: Path) -> dict[str, object]:
+    """The plan that runs that analysis on `trial.csv`."""
+    wanted = {"primary": outcomes_of(data), "subgroups": SUBGROUPS, "covariates": COVARIATES}
+    return {
+        "format": 1,
+        "data": {"file": "trial.csv"},
+        "design": {"treatment": "treated", "block": "block", "cluster": "cluster"},
+        "analysis": wanted,
+        "output": {"files": [str(report)]},
+    }

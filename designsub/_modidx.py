@@ -1996,6 +1996,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                               'designsub/reporting/equivalence.py'),
                                                  'designsub.reporting.equivalence._balance_table': ( 'internals/reporting/equivalence.html#_balance_table',
                                                                                                      'designsub/reporting/equivalence.py'),
+                                                 'designsub.reporting.equivalence._centred_totals': ( 'internals/reporting/equivalence.html#_centred_totals',
+                                                                                                      'designsub/reporting/equivalence.py'),
                                                  'designsub.reporting.equivalence._hidden_columns': ( 'internals/reporting/equivalence.html#_hidden_columns',
                                                                                                       'designsub/reporting/equivalence.py'),
                                                  'designsub.reporting.equivalence._joint_test': ( 'internals/reporting/equivalence.html#_joint_test',

@@ -95,7 +95,7 @@ def _results(
     for k, (label, row) in enumerate(
         zip(shown.subgroups(fit), table.to_dict("records"), strict=True)
     ):
-        sides = [(codes == k) & side for side in (trial.treated, ~trial.treated)]
+        sides = [np.flatnonzero((codes == k) & side) for side in (trial.treated, ~trial.treated)]
         arms = tuple(
             _observed(trial.y[own], trial.sample.weight[own], binary, of_means, shown)
             for own in sides

@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/internals/reporting/equivalence.ipynb #cc3a14cd
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -56,26 +56,29 @@ def _verdict(size: float) -> str:
     )
 
 # %% ../../nbs/internals/reporting/equivalence.ipynb #523d6237
-def _joint_test(trial: Trial, x: Array, weight: Array | float = 1.0) -> tuple[float, int]:
-    "The statistic and its degrees of freedom, for one measure a row of `x`."
+def _centred_totals(
+    x: Array, weight: Array | float, units: Groups, blocks: Groups
+) -> tuple[Array, float]:
+    "The units' totals of one measure, about its blocks' means; and its size, to judge rounding by."
+    seen, x = ~np.isnan(x) * weight, np.nan_to_num(x - np.fmin.reduce(x))
+    means = divide(blocks.total(units.total(seen * x)), blocks.total(units.total(seen)))
+    totals = units.total(seen * (x - units.spread(blocks.spread(means))))
+    return totals, float(((seen * x) ** 2).sum())
+
+
+def _joint_test(
+    trial: Trial, measures: Iterable[Array], weight: Array | float = 1.0
+) -> tuple[float, int]:
+    "The statistic and its degrees of freedom."
     units, present = renumber(trial.unit.codes)
     blocks = Groups(trial.randomizer.block[present], len(trial.randomizer.rate))
-    by_row, seen = Groups(units.spread(blocks.codes), blocks.count), ~np.isnan(x)
-    x = np.nan_to_num(x - np.fmin.reduce(x, axis=1, keepdims=True))
-    seen = seen * weight
-    totals = units.total(
-        seen * (x - by_row.spread(divide(by_row.total(seen * x), by_row.total(seen))))
-    )
-    treated, size = (
-        1.0 * units.pick(trial.treated),
-        np.bincount(blocks.codes, minlength=blocks.count),
-    )
+    parts = (_centred_totals(x, weight, units, blocks) for x in measures)
+    totals, squares = map(np.array, zip(*parts, strict=True))
+    treated = 1.0 * units.pick(trial.treated)
+    size, won = np.bincount(blocks.codes, minlength=blocks.count), blocks.total(treated)
     totals = totals - blocks.spread(divide(blocks.total(totals), size))
-    won = blocks.total(treated)
     covariance = totals * blocks.spread(divide(won * (size - won), size * (size - 1))) @ totals.T
-    inverse, kept = invert(
-        covariance, scale=np.diagonal(covariance) + 1e-10 * ((seen * x) ** 2).sum(axis=1)
-    )
+    inverse, kept = invert(covariance, scale=np.diagonal(covariance) + 1e-10 * squares)
     return float((totals @ treated) @ inverse @ (totals @ treated)), int(kept.sum())
 
 # %% ../../nbs/internals/reporting/equivalence.ipynb #89728d3d
@@ -162,21 +165,22 @@ def _balance_table(results: Comparisons, sample: tuple[str, Fit, Array], hidden:
     )
     count = ["n"] * (shown.suppress_below is None)
     head = ["", *shown.arms(fit), *count, "Standardized difference", "Equivalence"]
-    body, x = list[list[_Cell]](), []
+    body, tested = list[list[_Cell]](), []
     for name in results.baseline:
         measures, label = _measures(results, name), shown.label(name, unit=True)
-        x += [np.where(rows, values, np.nan) for _, values in measures]
+        tested += [name] * bool(measures)
         if not measures:
             body.append([f"{label} has over {MAX_BALANCE_LEVELS} levels, and is left out"])
         elif name in hidden.everywhere:
             body.append([label, *["hidden"] * (len(head) - 1)])
         else:
-            for (level, values), own in zip(measures, x[-len(measures) :], strict=True):
+            for level, values in measures:
+                own = np.where(rows, values, np.nan)
                 cells = _measure_cells(results, fit, roles, own, _is_binary(values))
                 if who == "randomized" and name in hidden.among_randomized:
                     cells[:2] = ["hidden"] * 2
                 body.append([f"{label}: {level}" if level else label, *cells])
-    note = _test_note(results, replace(roles, weights=None), fit.method, rows, np.array(x))
+    note = _test_note(results, replace(roles, weights=None), fit.method, rows, tested)
     if equal := _equal_units(fit):
         note += f" The means and the test count each {' and each '.join(equal)} equally; the SDs do not."
     note += " Only the means use the weights." * (roles.weights is not None)
@@ -185,13 +189,16 @@ def _balance_table(results: Comparisons, sample: tuple[str, Fit, Array], hidden:
     return _Table(f"Baseline balance of those {who}{arms}", head, body, [note])
 
 
-def _test_note(results: Comparisons, roles: Roles, method: Method, rows: Array, x: Array) -> str:
+def _test_note(
+    results: Comparisons, roles: Roles, method: Method, rows: Array, names: list[Hashable]
+) -> str:
     "The user's weights may depend on the arm, so the lottery's covariance would not hold with them."
-    if not (rows.any() and len(x)):
+    if not (rows.any() and names):
         return "There is nothing to test."
     present, equal = np.where(rows, 1.0, np.nan), method.cluster_weights == "equal"
     trial = _trial_of(results.data, present, replace(roles, subgroup=None), equal)
     weight = _with_block_weights(trial.sample, method.block_weights).weight
-    statistic, df = _joint_test(trial, x[:, trial.rows], weight)
+    measures = (values[trial.rows] for name in names for _, values in _measures(results, name))
+    statistic, df = _joint_test(trial, measures, weight)
     result = f"χ²({df}) = {statistic:.2f}, {p_text(special.chdtrc(df, statistic), 'p')}"
     return f"Joint test of all the measures, under the trial's own lottery: {result if df else 'none of them varies'}."

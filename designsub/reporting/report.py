@@ -201,10 +201,11 @@ def _document(results: Comparisons, title: str) -> tuple[_Document, list[_Block]
         if limit and _losses_are_small(results):
             results = replace(results, _presentation=replace(results._presentation, step=limit))
         hidden = _hidden_rows(results.groups, limit)
+        background = _background(results, hidden)  # its fits need room, so before the rest is held
         found = _all_results(results, hidden)
         opening, findings = _opening(results, found), _findings(results, found)
         methods = [_Text("Methods", "heading"), _Text(methods_paragraph(results))]
-        blocks = [*opening, *_background(results, hidden), *findings, *methods, *_record(results)]
+        blocks = [*opening, *background, *findings, *methods, *_record(results)]
     return _Document(title, blocks, rounded=limit is not None), opening + findings
 
 
