@@ -187,6 +187,9 @@ website:
               - internals/reading/delimited.ipynb
               - internals/reading/workbooks.ipynb
               - internals/reading/stat_files.ipynb
+              - internals/reading/missing_values.ipynb
+              - internals/reading/number_columns.ipynb
+              - internals/reading/label_columns.ipynb
               - internals/reading/column_types.ipynb
               - internals/reading/files.ipynb
               - internals/reading/flags.ipynb

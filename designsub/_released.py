@@ -64,7 +64,7 @@ _MOVED = {
     "table2": "paper.table2",
     "text": "base.text",
     "trial": "fitting.trial",
-    "values": "reading.column_types",
+    "values": "reading.missing_values reading.number_columns reading.label_columns reading.column_types",
     "variance": "engine.variance",
     "voucher": "paper.voucher",
     "workbooks": "reading.workbooks",

@@ -17,11 +17,10 @@ import pandas as pd
 
 from ..base.columns import as_names
 from ..errors import DesignError, check_choice, listing, quote, suggestion
-from .column_types import _checked, _listed, as_labels, as_numbers, gather, infer
+from .column_types import _typed
 from designsub.reading.decoding import (
     FORMATS,
     Source,
-    _reserve,
     _unknown,
     detect_format,
     load,
@@ -70,42 +69,6 @@ def _table(source: Source, wanted: list[str], everything: bool, asked: _Asked) -
     else:
         return read_stored(data, format, wanted, everything, asked.encoding, asked)
     return find_table(grid, wanted, everything, asked.header_row, asked)
-
-# %% ../../nbs/internals/reading/files.ipynb #c4c20eb1
-def _stored_numbers(table: Table, name: str, groups: bool) -> pd.Series[Any] | None:
-    series = table.frame[name]
-    whole, real = series.dtype in ("int32", "int64"), series.dtype == "float64" and not groups
-    if name in table.value_labels or not (whole or real):
-        return None
-    series = series.astype("int64") if whole else series
-    if series.max() >= 2**53 or series.min() <= -(2**53):  # ids, which a float would round
-        return None
-    if codes := _listed(table.asked.missing, table, name):
-        series = series.mask(series.isin([code for code in codes if isinstance(code, float)]))
-    typed = _checked(name, series.to_numpy(), table, groups)
-    return typed.astype("Int64") if groups and typed.hasnans else typed
-
-
-def _are_serials(series: pd.Series[Any]) -> bool:
-    "Whether every entry is the same letters and then digits."
-    prefix = re.match(r"[A-Za-z][A-Za-z_-]*", str(series.iloc[0]))
-    if not prefix or series.dtype != "string" or series.hasnans:
-        return False
-    digits = series.str[prefix.end() :]
-    return bool(series.str.startswith(prefix[0]).all() and digits.str.isdecimal().all())
-
-
-def _typed(table: Table, name: str, role: str) -> pd.Series[Any]:
-    series, groups, missing = table.frame[name], role in ("label", "category"), table.asked.missing
-    if (numbers := _stored_numbers(table, name, groups)) is not None:
-        return numbers
-    if role != "number" and not missing and _are_serials(series):
-        return series.reset_index(drop=True)
-    _reserve(len(series) * (60 if series.dtype == "category" else 400))
-    column = gather(table, name, missing, table.asked.decimal)
-    if groups:
-        return as_labels(column)
-    return as_numbers(column) if role == "number" else infer(column, refuse=role == "wanted")
 
 # %% ../../nbs/internals/reading/files.ipynb #828fae76
 def _roles(
