@@ -79,7 +79,7 @@ def check_design() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # both packages report thin cells
     trial = with_outcomes(20)
-    times = in_turns({"all": partial(analysis, trial), "one": partial(one_fit, trial, "y0")}, 15)
+    times = in_turns({"all": partial(analysis, trial), "one": partial(one_fit, trial, "y0")})
     own, peer = times["all"], seconds(partial(peer_analysis, trial), 1)
     show_times("`analyze`, 80 fits / one fit", own, times["one"])
     show_memory("`analyze`: extra memory / the columns used", partial(analysis, trial), trial)

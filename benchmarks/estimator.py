@@ -37,12 +37,17 @@ def with_text(data: pd.DataFrame, kind: str) -> pd.DataFrame:
     return data.assign(**{name: column.astype(kind) for name, column in columns.items()})
 
 
+def hash_labels(data: pd.DataFrame) -> None:
+    for name in ("cluster", "block", "subgroup"):
+        pd.factorize(data[name])
+
+
 def large_trial(data: pd.DataFrame) -> None:
     effects = {f"t{k}": data["treated"] * (data["subgroup"] == k) for k in range(4)}
     prepared = data.assign(cell=data["block"] * 4 + data["subgroup"], **effects)
     offer = with_take_up(data)
     kinds, fit = ["string[pyarrow]", "category", "object"], partial(one_fit, data)
-    objects = with_text(data, "object")[["cluster", "block", "subgroup"]]
+    texts = {kind: with_text(data, kind) for kind in kinds}
     times = in_turns(
         {
             "peer": partial(peer, f"y ~ i(subgroup, treated) + {ADJUSTED} | block^subgroup", data),
@@ -52,8 +57,8 @@ def large_trial(data: pd.DataFrame) -> None:
             "compliers": partial(one_fit, offer, received="took"),
             **{name: partial(fit, estimator=name) for name in ("auto", "hajek")},
             **{name: partial(fit, variance=name) for name in ("crse", "cr2")},
-            **{kind: partial(one_fit, with_text(data, kind)) for kind in kinds},
-            "hashing": lambda: [pd.factorize(objects[name]) for name in objects],
+            **{kind: partial(one_fit, texts[kind]) for kind in kinds},
+            **{f"hash {kind}": partial(hash_labels, texts[kind]) for kind in kinds[::2]},
         }
     )
     rows = [(f'pyfixest time / ours, `"{k}"`', "peer", k) for k in ("auto", "hajek", "crse")]
@@ -61,7 +66,7 @@ def large_trial(data: pd.DataFrame) -> None:
         ("The first row, with pyfixest's columns ready-made", "helped", "auto"),
         ('`"cr2"` / the default fit', "cr2", "auto"),
         *((f"Text ids and subgroup, as `{k}` / integer ones", k, "auto") for k in kinds),
-        ("`pandas.factorize` alone on those objects / the default fit", "hashing", "auto"),
+        *((f"Hashing alone, as `{k}` / the default fit", f"hash {k}", "auto") for k in kinds[::2]),
         ("Complier effects / the default fit", "compliers", "auto"),
         ("pyfixest's IV time / ours, for one complier effect", "peer IV", "IV"),
     ]

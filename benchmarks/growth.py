@@ -38,6 +38,11 @@ def show_growth(what: str, before: np.ndarray, after: np.ndarray) -> None:
     print(f"| {what} | {time:.1f} | {memory:.1f} | {larger} |", flush=True)
 
 
+def cluster_means(data: pd.DataFrame) -> pd.DataFrame:
+    """Work that is plainly linear, to show what the machine itself adds at this size."""
+    return data.groupby("cluster", sort=False).mean()
+
+
 def single_fits() -> None:
     ways = {
         '`"paper"`': (partial(one_fit, estimator="paper"), 10**6),
@@ -52,6 +57,8 @@ def single_fits() -> None:
             show_growth(f"{what}, {name}", base, cost(fit, synthetic_trial(**usual | sizes)))
     offers = (with_take_up(synthetic_trial(rows)) for rows in (10**6, 10**7))
     show_growth("Rows, compliers", *(cost(partial(one_fit, received="took"), d) for d in offers))
+    tables = (synthetic_trial(rows) for rows in (10**6, 10**7))
+    show_growth("Rows, pandas' means by cluster", *(cost(cluster_means, d) for d in tables))
 
 
 def westfall_young(data: pd.DataFrame) -> pd.DataFrame:

@@ -21,7 +21,7 @@ def seconds(job: Callable[[], object], repeats: int = 5) -> float:
     return min(timeit.repeat(job, number=1, repeat=repeats))
 
 
-def in_turns(jobs: dict[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
+def in_turns(jobs: dict[str, Callable[[], object]], rounds: int = 15) -> dict[str, float]:
     """Each job's best time. They take turns, so that a slow spell of the machine hits them all."""
     times = [[timeit.timeit(job, number=1) for job in jobs.values()] for _ in range(rounds)]
     return dict(zip(jobs, np.min(times, axis=0), strict=True))

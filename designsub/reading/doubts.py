@@ -117,13 +117,17 @@ def _id_column(
 
 # %% ../../nbs/internals/reading/doubts.ipynb #9469b5e1
 def _all_differ(ids: pd.Series) -> bool:
-    if ids.dtype in ("int64", "string") and not ids.hasnans:
-        if np.all(ids.array[1:] > ids.array[:-1]):
-            return True
-        with suppress(TypeError, ValueError, OverflowError):  # they are not serial numbers
-            bare = ids if ids.dtype == "int64" else ids.str.lstrip(string.ascii_letters + "-_ ")
-            if np.diff(np.sort(bare.astype("Int64").to_numpy(np.int64))).all():
+    if ids.dtype == "int64":
+        numbers = ids.to_numpy()
+        return bool((numbers[1:] > numbers[:-1]).all() or np.diff(np.sort(numbers)).all())
+    if ids.dtype == "string" and not ids.hasnans:
+        bare = ids.str.lstrip(string.ascii_letters + "-_ ")
+        with suppress(TypeError, ValueError, OverflowError):  # they are not all serial numbers
+            looks_serial = bare.iloc[:100].str.isdecimal().all()  # since a failed cast is slow
+            if looks_serial and _all_differ(bare.astype("Int64").astype("int64")):
                 return True
+        if np.asarray(ids.array[1:] > ids.array[:-1], bool).all():
+            return True
     return ids.is_unique
 
 # %% ../../nbs/internals/reading/doubts.ipynb #cff2162e
